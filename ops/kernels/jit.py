@@ -26,9 +26,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering lets sums vectorise. "nnan" and "ninf" stay off, so NaN still marks a bad pixel.
 REORDER = {"reassoc", "contract", "nsz", "arcp"}
-# For a kernel that only kernels call, and that allocates nothing. It compiles sooner without an
-# entry from Python, and runs faster without counting references to its arguments.
-INNER = {"no_cpython_wrapper": True, "_nrt": False}
+# A kernel that allocates nothing need not count references, and so compiles and runs faster.
+NO_ALLOCATION = {"_nrt": False}
+# One that only kernels call needs no entry from Python either.
+INNER = {"no_cpython_wrapper": True, **NO_ALLOCATION}
 
 _CACHE_DIR_LOCK = threading.Lock()
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from swathmix.core.arrays import Array
 from swathmix.ops.learning.geometry.angles import lift, unit
-from swathmix.ops.learning.geometry.cone import fit_cone
+from swathmix.ops.learning.geometry.cone import fit_products
 from swathmix.ops.learning.messages import Pixels
 
 RISE = 1.15  # over the worst that the last fit saw and accepted
@@ -38,11 +38,12 @@ class ChangeDetector:
     def misfits(self, pixels: Pixels) -> Array:
         """The two misfits of a batch, in radians."""
         assert self._corners is not None
-        lifted = np.empty((len(pixels.values), self._bands.size + 1))
-        lifted[:, :-1], lifted[:, -1] = pixels.values, self._constant
-        lifted[:, np.flatnonzero(~self._bands)] = 0.0
-        lengths = np.sqrt(np.einsum("ij,ij->i", lifted, lifted)) + 1e-300
-        distances = np.sqrt(fit_cone(self._corners, lifted)[1])
+        values = pixels.values.astype(np.float64)
+        values[:, np.flatnonzero(~self._bands)] = 0.0
+        products = values @ self._corners[:, :-1].T + self._constant * self._corners[:, -1]
+        energies = np.vecdot(values, values) + self._constant**2
+        distances = np.sqrt(fit_products(self._corners, products, energies)[1])
+        lengths = np.sqrt(energies) + 1e-300
         # Against the typical length too, or the noise of dark pixels would pass for change.
         angles = distances / np.maximum(lengths, lengths.mean() / 2)
         fair = np.sort(angles[~pixels.unusual])

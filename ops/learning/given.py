@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from swathmix.core.arrays import Array
+from swathmix.core.arrays import Array, in_bands
 from swathmix.ops.learning.messages import MEMORY_LINES, Pixels
 from swathmix.ops.learning.scene.background import describe_background
 from swathmix.ops.learning.scene.outliers import ordinary_pixels
@@ -44,7 +44,7 @@ class GivenModels:
         if self._stale and self._pixels is not None:
             usable, self._stale = self._pixels.usable, False
             variance = self._pixels.usable_variance
-            pixels = ordinary_pixels(self._reservoir.sample()[:, usable], variance)
+            pixels = ordinary_pixels(in_bands(self._reservoir.sample(), usable), variance)
             surveyed = survey_of(pixels, variance)
             enough = usable.sum() >= len(self._spectra)  # else the bands' pixels stay invalid
             self.model = replace(

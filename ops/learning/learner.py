@@ -211,7 +211,7 @@ class Learner:
             events=tuple(events),
         )
         # The background costs more than the fit, and changes little from one batch to the next.
-        is_fresh = lines - self._described_at < min(self._described_at / 2, SHORT_LINES)
+        is_fresh = lines - self._described_at < min(3 * self._described_at, SHORT_LINES)
         if last and last.background and is_fresh and (usable == self._usable).all():
             background, dimension = last.background, last.subspace_dimension
         elif scene is not None:

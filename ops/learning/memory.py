@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from swathmix.core.arrays import Array
+from swathmix.core.arrays import Array, in_bands
 from swathmix.ops.learning.exemplars.terrains import Terrains
 from swathmix.ops.learning.messages import (
     MEMORY_LINES,
@@ -112,6 +112,6 @@ class Memory:
         assert self.variance is not None
         usable = self._lost_at < max(oldest - MEMORY_LINES, table.first_lines.min())
         usable = usable if usable.any() else self.variance > 0
-        table, whole = (replace(each, means=each.means[:, usable]) for each in (table, whole))
-        pixels = self._reservoir.sample(oldest)[:, usable]
+        table, whole = (replace(t, means=in_bands(t.means, usable)) for t in (table, whole))
+        pixels = in_bands(self._reservoir.sample(oldest), usable)
         return make_scene(table, self.variance[usable], pixels, whole), usable

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from swathmix.core.arrays import Array
-from swathmix.ops.learning.exemplars.matching import AREAS, COUNT, DIMENSIONS, absorb
+from swathmix.core.arrays import Array, in_bands
+from swathmix.ops.kernels.lanes import LANES
+from swathmix.ops.learning.exemplars.matching import AREAS, COUNT, DIMENSIONS, GAP, absorb
 from swathmix.ops.learning.exemplars.subspaces.registry import load_subspace
 from swathmix.ops.learning.geometry.angles import lift, rms_length, unit
 from swathmix.ops.learning.messages import SUBSAMPLE, ExemplarTable, Pixels
@@ -39,13 +40,11 @@ class ExemplarSet:
         self.angle_rad = angle_rad
         self._subspace = load_subspace(subspace)
         self._known = np.zeros((0, bands)) if known is None else known
-        self.size = 0
-        self._means = np.zeros((capacity, bands + 1), np.float32)
-        self._anchors = np.zeros((capacity, DIMENSIONS), np.float32)
-        self._totals = np.zeros((capacity, AREAS + terrains))
-        self._order = np.zeros(capacity, np.int64)
-        self._ranks = np.zeros(capacity, np.float32)
-        self._hints = np.full(samples, -1, np.int64)
+        self._means = np.empty((capacity, bands + 1), np.float32)
+        self._anchors = np.empty((DIMENSIONS, capacity + LANES), np.float32)
+        self._totals = np.empty((capacity, AREAS + terrains))
+        self._hints = np.empty(samples, np.int64)
+        self._clear()
         self._basis = np.zeros((bands + 1, DIMENSIONS), np.float32)
         self._variance = np.zeros(bands)
         self._constant = 1.0
@@ -91,7 +90,7 @@ class ExemplarSet:
         The first limit is for the distance between keys, and the second for that over all bands.
         """
         lifted = lift(spectra, self._constant)
-        energy = np.einsum("ij,ij->i", lifted, lifted)
+        energy = np.vecdot(lifted, lifted)
         keys = lifted @ self._basis / np.sqrt(energy)[:, None]
         inside = self._variance @ np.square(self._basis[:-1]).sum(axis=1)
         noise = np.outer(1 / (energy * counts), [inside, self._variance.sum()])
@@ -104,10 +103,14 @@ class ExemplarSet:
             threshold *= np.clip(np.arccos(cosines.clip(-1, 1)) / NEAR_RAD, FINEST, 1)
         return lifted, keys, widening + np.outer(threshold**2, [1.0, 4.0])
 
+    def _clear(self) -> None:
+        self.size, self._hints[:], self._means[:], self._anchors[:] = 0, -1, 0.0, np.inf
+        self._totals[:], self._totals[:, GAP:AREAS] = 0.0, np.inf
+
     def _absorb(self, spectra: Array, tallies: Array, places: Array) -> Array:
         lifted, keys, limits = self.describe(spectra, tallies[:, COUNT])
         owners = np.empty(len(spectra), np.int64)
-        held = (self._means, self._anchors, self._totals, self._order, self._ranks, self.size)
+        held = (self._means, self._anchors, self._totals, self.size)
         done, self.size = absorb(lifted, keys, limits, tallies, places, self._hints, *held, owners)
         return owners[:done]
 
@@ -115,12 +118,13 @@ class ExemplarSet:
         some = slice(None, None, -(-len(spectra) // SUBSAMPLE))
         spectra, counts = spectra[some], counts[some]
         self._constant = USUAL_WEIGHT * rms_length(spectra, counts)
-        used = np.flatnonzero(spectra.any(axis=0))
-        variance = self._variance[used] if self._variance[used].all() else np.ones(len(used))
-        rows = self._subspace(spectra[:, used], counts, variance, min(DIMENSIONS - 1, len(used)))
+        used = spectra.any(axis=0)
+        variance = self._variance[used] if self._variance[used].all() else np.ones(used.sum())
+        dimensions = min(DIMENSIONS - 1, len(variance))
+        rows = self._subspace(in_bands(spectra, used), counts, variance, dimensions)
         basis = np.zeros((len(self._basis), len(rows) + 1))
-        basis[used, :-1], basis[-1, -1] = rows.T, 1.0
-        # Turn the basis so that keys spread most along the first axis, by which the search prunes.
+        basis[np.flatnonzero(used), :-1], basis[-1, -1] = rows.T, 1.0
+        # Turn the basis so that keys spread most along the first axes, by which the search prunes.
         keys = unit(lift(spectra, self._constant)) @ basis
         keys -= keys.mean(axis=0)
         self._basis[:] = 0.0
@@ -133,5 +137,5 @@ class ExemplarSet:
             self.angle_rad *= WIDENING
             heaviest = np.argsort(-self._totals[: self.size, COUNT], kind="stable")
             means, totals = self._means[heaviest, :-1], self._totals[heaviest]
-            self.size, self._hints[:], self._means[:] = 0, -1, 0.0
+            self._clear()
             self._absorb(means, totals, np.full(len(means), -1))

@@ -37,4 +37,4 @@ def lift(spectra: Array, constant: float) -> Array:
 
 def rms_length(spectra: Array, weights: Array) -> float:
     """The root of the weighted mean squared length of the rows."""
-    return float(np.sqrt(np.average(np.einsum("ij,ij->i", spectra, spectra), weights=weights)))
+    return float(np.sqrt(np.average(np.vecdot(spectra, spectra), weights=weights)))

@@ -81,8 +81,13 @@ def solve_nonnegative(gram: Array, products: Array, amounts: Array) -> None:
 def fit_cone(atoms: Array, points: Array, start: Array | None = None) -> tuple[Array, Array]:
     """Non-negative amounts (n, atoms) of `atoms` in `points` (n, d), and squared distances (n,)."""
     atoms = np.asarray(atoms, np.float64)
-    products = points @ atoms.T
+    return fit_products(atoms, points @ atoms.T, np.einsum("ij,ij->i", points, points), start)
+
+
+def fit_products(
+    atoms: Array, products: Array, energies: Array, start: Array | None = None
+) -> tuple[Array, Array]:
+    """`fit_cone`, from the points' products with the atoms (n, atoms) and squared lengths (n,)."""
     amounts = np.zeros_like(products) if start is None else np.array(start, order="C")
     solve_nonnegative(atoms @ atoms.T, products, amounts)
-    distances = np.einsum("ij,ij->i", points, points) - np.einsum("ij,ij->i", amounts, products)
-    return amounts, np.maximum(distances, 0.0)
+    return amounts, np.maximum(energies - np.einsum("ij,ij->i", amounts, products), 0.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swathmix.core.arrays import Array
+from swathmix.core.arrays import Array, in_bands
 from swathmix.ops.learning.messages import MOST_BANDS
 
 MEMORY_PAIRS = 8192
@@ -43,7 +43,7 @@ class ShiftDifferenceNoise:
         if sum(map(len, self._waiting)) < min(PAIRS_PER_ESTIMATE, self._pairs / 2):
             return False
         self._power = float(np.mean(np.square(first, dtype=np.float64)))
-        differences = np.concatenate(self._waiting)[:, self._usable]
+        differences = in_bands(np.concatenate(self._waiting), self._usable)
         differences = _without_spikes(differences).astype(np.float64)
         self._waiting = []
         keep = min(1.0, (MEMORY_PAIRS - len(differences)) / max(self._pairs, 1.0))

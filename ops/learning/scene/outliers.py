@@ -10,6 +10,7 @@ from swathmix.ops.unmixing.brightness import USUAL_WEIGHT
 
 RARE_SHARE = 0.04  # of a terrain, mixtures included
 TRACE = 0.1  # a smaller part of a spectrum is mostly misfit
+ROWS_AT_ONCE = 384
 NEIGHBOURLY = 0.7  # of the distance to the nearest common spectrum
 
 
@@ -24,7 +25,7 @@ def find_rare(whitened: Array, shares: Array) -> Array:
     whitened = binned(whitened)
     length = rms_length(whitened, weights)
     whitened = lift(whitened, USUAL_WEIGHT * length)
-    whitened *= length / np.sqrt(np.einsum("ij,ij->i", whitened, whitened) + 1e-300)[:, None]
+    whitened *= length / np.sqrt(np.vecdot(whitened, whitened) + 1e-300)[:, None]
     rare = _rare_among(whitened, weights, shares)
     if weights[rare].sum() > RARE_SHARE / 8:  # enough to have hidden others of their kind
         rare |= _rare_among(whitened, np.where(rare, 0.0, weights), shares)
@@ -40,16 +41,21 @@ def _rare_among(whitened: Array, weights: Array, shares: Array) -> Array:
     leverage = np.einsum("ij,ij->i", white, white)
     suspects = np.argsort(-leverage)[:SUBSAMPLE]
     suspects = suspects[leverage[suspects] > 0.5 / RARE_SHARE]
-    alike = white[suspects] @ white.T > TRACE * leverage[suspects, None]
-    rare = np.zeros(len(whitened), bool)
-    rare[suspects] = (alike @ shares.astype(np.float32)).max(axis=1) < RARE_SHARE
-    return rare
+    # Most suspects are cleared by the spectra that cover the most ground, so those come first.
+    largest, covered = np.argsort(-weights), np.zeros((len(suspects), shares.shape[1]))
+    for first in range(0, len(white), ROWS_AT_ONCE):
+        rows = largest[first : first + ROWS_AT_ONCE]
+        alike = white[suspects] @ white[rows].T > TRACE * leverage[suspects, None]
+        covered += alike.astype(np.float32) @ shares[rows].astype(np.float32)
+        is_small = covered.max(axis=1) < RARE_SHARE
+        suspects, covered = suspects[is_small], covered[is_small]
+    return np.isin(np.arange(len(white)), suspects)
 
 
 def ordinary_pixels(pixels: Array, variance: Array) -> Array:
     """A fair sample of (n, bands) pixels, without the rare ones."""
     shares = np.full((len(pixels), 1), 1 / len(pixels))
-    return np.asarray(pixels[~find_rare(pixels / np.sqrt(variance), shares)])
+    return np.asarray(pixels[~find_rare(pixels * variance**-0.5, shares)])
 
 
 def have_neighbours(rare: Array, gaps: Array, common: Array) -> Array:

@@ -78,8 +78,7 @@ def make_scene(
 ) -> Scene:
     """A scene of exemplars over the usable bands, with a sample of `pixels` if there is one."""
     table = replace(table, means=table.means.astype(np.float64), areas=terrain_shares(table))
-    deviation = np.sqrt(variance)
-    is_rare = find_rare(table.means / deviation, table.areas)
+    is_rare = find_rare(table.means * variance**-0.5, table.areas)
     common, rare = table.select(~is_rare), table.select(is_rare)
     rare = rare.select(have_neighbours(rare.means, rare.gaps, common.means))
     weights = common.areas.max(axis=1)
@@ -98,7 +97,7 @@ def _relative_variances(spectra: Array, weights: Array, brightness: float) -> Ar
     As in every angle that the learner takes, the pass's `brightness` is a part of that square.
     """
     weights = weights / (weights.sum(axis=0) + 1e-300)
-    squares = np.einsum("ij,ij->i", spectra, spectra) @ weights
+    squares = np.vecdot(spectra, spectra) @ weights
     variances = squares - np.square(weights.T @ spectra).sum(axis=-1)
     lifted = (squares + (USUAL_WEIGHT * brightness) ** 2) / (1 + USUAL_WEIGHT**2)
     return np.asarray(variances / lifted)

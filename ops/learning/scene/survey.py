@@ -68,7 +68,7 @@ def survey_of(
     of the pixels. `weights` sum to 1.
     """
     weights = np.full(len(spectra), 1 / len(spectra)) if weights is None else weights
-    scaled = spectra / np.sqrt(variance)
+    scaled = spectra * variance**-0.5
     scaled *= np.sqrt(weights)[:, None]
     bins = binned(scaled)
     moment = bins.T @ bins + (1 - np.sum(weights / counts)) * np.eye(bins.shape[1])

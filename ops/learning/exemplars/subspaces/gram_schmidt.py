@@ -15,8 +15,9 @@ def basis(spectra: Array, counts: Array, variance: Array, dimensions: int) -> Ar
     scaled /= np.abs(scaled).max()
     # Only the residuals' energies are kept up to date, which costs far less than all their bands.
     energy, rows = np.einsum("ij,ij->i", scaled, scaled), scaled[:0]
+    moment = scaled.T @ scaled
     while len(rows) < dimensions and energy.max() >= 1e-10:  # below that, only rounding is left
-        direction = _outside(rows, scaled @ _outside(rows, scaled[energy.argmax()]) @ scaled)
+        direction = _outside(rows, moment @ _outside(rows, scaled[energy.argmax()]))
         rows = np.vstack([rows, direction / np.linalg.norm(direction)])
         energy -= np.square(scaled @ rows[-1])
     return rows
