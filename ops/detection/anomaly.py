@@ -6,13 +6,26 @@ statistics. Without that, all of a new terrain scores high until a model has see
 from different models can't be compared.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from swathmix.core.arrays import Array
 from swathmix.core.records import LineFormat
-from swathmix.ops.kernels.jit import REORDER, kernel
+from swathmix.ops.kernels.jit import NO_ALLOCATION, kernel
+from swathmix.ops.kernels.lanes import (
+    LANES,
+    like,
+    load,
+    numbered,
+    rolled,
+    smaller,
+    spread,
+    store,
+    summed,
+    where,
+)
 from swathmix.ops.kernels.projection import Projector
 
 LINE_SHARE = 0.8  # of the statistics, for a wide line
@@ -32,102 +45,103 @@ class AnomalyScorer:
             narrowed = replace(line_format, good_bands=line_format.good & np.isfinite(weights))
             self._projector = Projector(background["axes"], narrowed, weights)
             # Copies, since an array that is read-only or unaligned would be compiled for anew.
-            self._statistics = [
-                np.array(background[key]) for key in ("centre", "spread", "outside")
-            ]
+            centre, outside = np.array(background["centre"]), np.array(background["outside"])
+            self._statistics = centre, 1 / background["spread"], outside
 
     @staticmethod
     def prepare() -> None:
         """Compile the score. The projection is the unmixer's too, and is compiled with that."""
-        _score(np.ones((3, 1)), 1, np.ones(1), np.ones(1), np.ones(2))
+        _scores(np.ones((3, LANES)), np.ones(1), np.ones(1), np.ones(2))
 
     def __call__(self, stored: Array) -> Array:
         """Scores (samples,) float32, about 10 for an ordinary pixel and NaN for an invalid one."""
         samples = len(self._format.pixels(stored))
         if self._projector is None:
             return np.full(samples, np.nan, np.float32)
-        return _score(self._projector.table(stored), samples, *self._statistics)
+        return _scores(self._projector.table(stored), *self._statistics)[:samples]
 
 
-@kernel(fastmath=REORDER)
-def _score(table: Array, n: int, centre: Array, spread: Array, outside: Array) -> Array:
-    """Scores from a `Projection.table` of n pixels.
+def _scores(table: Array, centre: Array, gains: Array, outside: Array) -> Array:
+    """Scores from a `Projection.table`, with at most `LANES` coordinates.
 
     With y the coordinates, scaled so that the background has mean 0 and covariance I, and m and C
     the line's own, the score is (y - βm)ᵀ ((1 - β) I + β C)⁻¹ (y - βm) and the residual's term.
     """
-    k, zero = len(centre), np.float32(0.0)
-    y, weighted = np.empty((k, n), np.float32), np.empty(n, np.float32)
-    scores, residual, weights = np.empty(n, np.float32), np.empty(n), np.empty(n, np.float32)
-    norms = table[len(table) - 1]
-    for i in range(n):
-        scores[i], residual[i] = 0.0, norms[i]
-    for row in range(k):
-        middle, gain = centre[row], 1 / spread[row]
-        for i in range(n):
-            value = table[row, i]
-            residual[i] -= value * value
-            y[row, i] = np.float32((value - middle) * gain) if value == value else zero
-            scores[i] += y[row, i] * y[row, i]
-
-    valid = seen = 0
-    log_inside = log_outside = 0.0
-    for i in range(n):
-        valid += norms[i] == norms[i]
-    step, wait = valid // TYPICAL_OF, 0
-    for i in range(n):  # geometric means, which a few wild pixels hardly move
-        if norms[i] == norms[i]:
-            wait -= 1
-            if wait < 0:
-                wait, seen = step, seen + 1
-                log_inside += np.log(scores[i] + 1.0)
-                log_outside += np.log(abs(residual[i]) + 1.0)
-    far = np.float32(TAME * np.exp(log_inside / seen))
-    far_outside = (1 + (TAME - 1) / outside[1] ** 2) * np.exp(log_outside / seen)
-    beta = LINE_SHARE * valid / (valid + HALF_SHARE_PIXELS)
-    total, line_outside = zero, 0.0
-    for i in range(n):
-        weight = far / scores[i] if scores[i] > far else np.float32(1.0)
-        weights[i] = weight if norms[i] == norms[i] else zero
-        total += weights[i]
-        tamed = residual[i] if residual[i] < far_outside else far_outside
-        line_outside += tamed if tamed > 0 and norms[i] == norms[i] else 0.0
-
-    # The blended covariance is factorised and applied a row at a time: by the time a row is
-    # reached, the rows before it are white, and taking its projections on them off whitens it too.
-    mixing = np.empty((k, k))
-    slope = 2 * outside[1] / ((1 - beta) * outside[0] + beta * line_outside / valid)
-    for i in range(n):
-        term = 2 - 2 * outside[1] + slope * residual[i]
-        scores[i] = 0.0 if term < 0 else term  # NaN stays NaN
-    for row in range(k):
-        mean = zero
-        for i in range(n):
-            mean += weights[i] * y[row, i]
-        mean *= np.float32(beta / total)
-        for i in range(n):
-            y[row, i] -= mean
-        for j in range(k):
-            mixing[row, j] = 1.0 if j == row else 0.0
-        for other in range(row + 1):
-            for i in range(n):
-                weighted[i] = weights[i] * y[other, i]
-            line = zero
-            for i in range(n):
-                line += weighted[i] * y[row, i]
-            product = beta * line / valid
-            for j in range(k):
-                product += (1 - beta) * mixing[row, j] * mixing[other, j]
-            share = product if other < row else 1 - 1 / np.sqrt(product)
-            for j in range(k):
-                mixing[row, j] -= share * mixing[other, j]
-            along = np.float32(share)
-            if other < row:
-                for i in range(n):
-                    y[row, i] -= along * y[other, i]
-            else:
-                keep = np.float32(1 - share)
-                for i in range(n):
-                    y[row, i] *= keep
-                    scores[i] += y[row, i] * y[row, i]
+    work = np.empty((len(centre) + 1, table.shape[1] + LANES), np.float32)
+    scores = np.empty(table.shape[1], np.float32)
+    _score(table, centre, gains, outside, work, scores)
     return scores
+
+
+@kernel(**NO_ALLOCATION)
+def _score(
+    table: Array, centre: Array, gains: Array, outside: Array, y: Array, scores: Array
+) -> None:
+    """The last row of `y` holds weights. Its last `LANES` columns are made-up pixels for I."""
+    k, n = len(centre), len(scores)
+    counts = like(y, 0)
+    for first in range(0, n, LANES):
+        residual, inside = load(table, (len(table) - 1, first)), like(y, 0)
+        for row in range(k):
+            rolled()
+            value = load(table, (row, first))
+            residual -= value * value
+            scaled = like(y, (value - spread(centre, row)) * spread(gains, row))
+            scaled = where(scaled == scaled, scaled, 0)
+            store(y, (row, first), scaled)
+            inside += scaled * scaled
+        store(y, (k, first), inside)
+        store(scores, first, residual)
+        counts += where(residual == residual, like(y, 1), 0)
+
+    valid, seen, wait = np.intp(summed(counts)), 0, 0
+    log_inside = log_outside = 0.0
+    for i in range(n):  # geometric means, which a few wild pixels hardly move
+        wait -= scores[i] == scores[i]
+        if wait < 0:
+            wait, seen = valid // TYPICAL_OF, seen + 1
+            log_inside += math.log(y[k, i] + 1.0)
+            log_outside += math.log(abs(scores[i]) + 1.0)
+    far = TAME * math.exp(log_inside / seen)
+    far_outside = (1 + (TAME - 1) / (outside[1] * outside[1])) * math.exp(log_outside / seen)
+    beta = LINE_SHARE * valid / (valid + HALF_SHARE_PIXELS)
+    weights = line_outside = like(y, 0)
+    for first in range(0, n, LANES):
+        rolled()
+        left = load(scores, first)
+        weight = where(left == left, smaller(far / load(y, (k, first)), 1) * (beta / valid), 0)
+        store(y, (k, first), weight)
+        weights += weight
+        line_outside += where(left > 0, smaller(left, far_outside), 0)
+    store(y, (k, n), 1 - beta)
+    slope = 2 * outside[1] / ((1 - beta) * outside[0] + beta * summed(line_outside) / valid)
+
+    # Gram-Schmidt whitens the rows in turn, under the weights that give the blended covariance.
+    for row in range(k):
+        total = like(y, 0)
+        for first in range(0, n, LANES):
+            rolled()
+            total += load(y, (k, first)) * load(y, (row, first))
+        mean = beta * summed(total) / summed(weights)
+        for first in range(0, n, LANES):
+            rolled()
+            store(y, (row, first), load(y, (row, first)) - mean)
+        store(y, (row, n), where(numbered(y, 0) == row, 1, 0))
+        for other in range(row + 1):
+            total = like(y, 0)
+            for first in range(0, n + LANES, LANES):
+                rolled()
+                total += load(y, (k, first)) * load(y, (other, first)) * load(y, (row, first))
+            product = summed(total)
+            keep, along = (1.0, product) if other < row else (1 / math.sqrt(product), 0.0)
+            for first in range(0, n + LANES, LANES):
+                rolled()
+                whiter = load(y, (row, first)) * keep - load(y, (other, first)) * along
+                store(y, (row, first), whiter)
+    for first in range(0, n, LANES):
+        total = load(scores, first) * slope + (2 - 2 * outside[1])
+        total = where(total < 0, 0, total)  # NaN stays NaN
+        for row in range(k):
+            rolled()
+            total += load(y, (row, first)) * load(y, (row, first))
+        store(scores, first, total)

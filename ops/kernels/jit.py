@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
@@ -31,6 +32,11 @@ NO_ALLOCATION = {"_nrt": False}
 # One that only kernels call needs no entry from Python either.
 INNER = {"no_cpython_wrapper": True, **NO_ALLOCATION}
 
+_SKIPPED_PASSES = {
+    *("with_lifting", "inline_closure_likes", "inline_inlinables", "inline_overloads"),
+    *("rewrite_semantic_constants", "generic_rewrites", "nopython_rewrites", "dead_branch_prune"),
+    *("reconstruct_ssa", "strip_phis"),
+}
 _CACHE_DIR_LOCK = threading.Lock()
 
 
@@ -40,9 +46,10 @@ def kernel(**options: Any) -> Callable[[F], F]:
     def compile_lazily(function: F) -> F:
         chosen = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
         if numba.config.DISABLE_JIT:
-            compiled = _AlwaysCompiled(function, targetoptions={"nopython": True, **chosen})
+            chosen["nopython"] = True
+            compiled = _AlwaysCompiled(function, targetoptions=chosen, pipeline_class=_Compiler)
         else:
-            compiled = numba.njit(**chosen)(function)
+            compiled = numba.njit(pipeline_class=_Compiler, **chosen)(function)
         _enable_caching(compiled)
         # numba looks at the kernel's own file alone, and would keep code inlined from an older one.
         with contextlib.suppress(AttributeError):
@@ -52,6 +59,20 @@ def kernel(**options: Any) -> Callable[[F], F]:
         return cast(F, compiled)
 
     return compile_lazily
+
+
+class _Compiler(Compiler):  # type: ignore[misc]
+    """numba's compiler, without the passes for what no kernel uses.
+
+    So a kernel has no closures, `with` blocks or array expressions, and a variable keeps one type.
+    """
+
+    def define_pipelines(self) -> list[Any]:
+        pipelines: list[Any] = super().define_pipelines()
+        for each in pipelines:
+            each.passes = [entry for entry in each.passes if entry[0].name() not in _SKIPPED_PASSES]
+            each.finalize()
+        return pipelines
 
 
 class NotCachedError(Exception):

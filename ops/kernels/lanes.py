@@ -210,18 +210,29 @@ def ranked(_: Any, scores: Any, first: Any) -> Any:
     return Lanes(types.int32)(Lanes(types.float32), first), emit
 
 
-@instruction
-def greatest(_: Any, value: Any) -> Any:
-    """The greatest of the lanes, as a scalar. None of them may be NaN."""
-
+def _reduction(value: Any, combine: Callable[..., Any]) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         (lanes,) = values
         while half := lanes.type.count // 2:
             low, high = (shuffle(builder, lanes, lanes, [*range(i, i + half)]) for i in (0, half))
-            lanes = builder.select(_comparison(">")(builder, low, high), low, high)
+            lanes = combine(builder, low, high)
         return builder.extract_element(lanes, _I32(0))
 
     return value.dtype(value), emit
+
+
+@instruction
+def greatest(_: Any, value: Any) -> Any:
+    """The greatest of the lanes, as a scalar. None of them may be NaN."""
+    return _reduction(
+        value, lambda builder, a, b: builder.select(_comparison(">")(builder, a, b), a, b)
+    )
+
+
+@instruction
+def summed(_: Any, value: Any) -> Any:
+    """The sum of floating-point lanes, as a scalar."""
+    return _reduction(value, ir.IRBuilder.fadd)
 
 
 @instruction

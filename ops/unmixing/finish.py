@@ -3,12 +3,12 @@
 import numpy as np
 
 from swathmix.core.arrays import Array
-from swathmix.ops.kernels.jit import kernel
+from swathmix.ops.kernels.jit import NO_ALLOCATION, kernel
 from swathmix.ops.kernels.lanes import LANES, like, load, rolled, spread, sqrt, store, where
 from swathmix.ops.kernels.tiles import new_tile
 
 
-@kernel()
+@kernel(**NO_ALLOCATION)
 def write_abundances(amounts: Array, table: Array, free_brightness: bool, out: Array) -> int:
     """Fill `out` (samples, endmembers), with NaN for invalid pixels, and count those.
 
@@ -30,13 +30,11 @@ def write_abundances(amounts: Array, table: Array, free_brightness: bool, out: A
                 store(amounts, (j, first), a)
     invalid = 0
     for sample in range(samples):
-        if table[norms, sample] >= 0:
-            for j in range(p):
-                out[sample, j] = amounts[j, sample]
-        else:
-            invalid += 1
-            for j in range(p):
-                out[sample, j] = np.nan
+        is_valid = table[norms, sample] >= 0
+        invalid += not is_valid
+        for j in range(p):
+            rolled()
+            out[sample, j] = amounts[j, sample] if is_valid else np.nan
     return invalid
 
 
@@ -83,7 +81,7 @@ def write_residuals(
                 out[first + lane] = fit[k, lane]
 
 
-@kernel()
+@kernel(**NO_ALLOCATION)
 def add_constant_band(table: Array, offsets: Array, basis_rows: int, weight: float) -> None:
     """Make `table` that of pixels with one more band, of value `weight`, except for the norms.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from swathmix.core.arrays import Array
 from swathmix.core.records import LineFormat
-from swathmix.ops.kernels.jit import kernel
+from swathmix.ops.kernels.jit import NO_ALLOCATION, kernel
 
 RED_GREEN_BLUE_NM = (640.0, 550.0, 460.0)
 NEAR_ENOUGH_NM = 50.0
@@ -27,21 +27,21 @@ class Quicklook:
         self._format = line_format
         sample = numba.from_dtype(np.dtype(line_format.dtype))
         pixels = numba.types.Array(sample, 2, "A", readonly=True, aligned=False)
-        signature = (pixels, numba.uintp[::1], numba.float32, numba.float32[::1])
-        self._kernel: Callable[..., Array] = _colours.compile(signature)  # type: ignore[attr-defined]
+        signature = (pixels, numba.uintp[::1], *[numba.float32[::1]] * 2, numba.float32)
+        self._kernel: Callable[..., None] = _colours.compile(signature)  # type: ignore[attr-defined]
 
     def __call__(self, stored: Array, residual: Array) -> Array:
         """(samples, 3) float32, in the cube's units, of a line that has been unmixed."""
-        line_format = self._format
-        return self._kernel(line_format.pixels(stored), self._bands, line_format.scale, residual)
+        colours, line_format = np.empty(3 * len(residual), np.float32), self._format
+        self._kernel(
+            line_format.pixels(stored), self._bands, residual, colours, 1 / line_format.scale
+        )
+        return colours.reshape(-1, 3)
 
 
-@kernel()
-def _colours(pixels: Array, bands: Array, scale: float, residual: Array) -> Array:
-    colours = np.empty((len(pixels), 3), np.float32)
-    gain, absent = np.float32(1 / scale), np.float32(np.nan)
+@kernel(**NO_ALLOCATION)
+def _colours(pixels: Array, bands: Array, residual: Array, colours: Array, gain: float) -> None:
     for sample in range(len(pixels)):
-        factor = absent if np.isnan(residual[sample]) else gain
+        factor = gain if residual[sample] == residual[sample] else residual[sample]
         for colour in range(3):
-            colours[sample, colour] = np.float32(pixels[sample, bands[colour]]) * factor
-    return colours
+            colours[3 * sample + colour] = np.float32(pixels[sample, bands[colour]]) * factor

@@ -7,8 +7,19 @@ an archetype is drawn outwards only as far as there is weight to draw it.
 import numpy as np
 
 from swathmix.core.arrays import Array
-from swathmix.ops.kernels.jit import REORDER, kernel
-from swathmix.ops.learning.geometry.cone import fit_cone, solve_nonnegative
+from swathmix.ops.kernels.jit import NO_ALLOCATION, kernel
+from swathmix.ops.kernels.lanes import (
+    LANES,
+    greatest,
+    larger,
+    like,
+    load,
+    numbered,
+    rolled,
+    spread,
+    where,
+)
+from swathmix.ops.learning.geometry.cone import fit_cone, lawson_hanson, working_memory
 
 SUM_WEIGHT = 10.0  # a further coordinate, which holds the amounts to a sum of one
 PATIENCE = 3
@@ -30,8 +41,10 @@ def archetypes(
     """
     lifted = np.column_stack([points, np.full(len(points), SUM_WEIGHT)])
     ahead = np.column_stack([start, np.full(len(start), SUM_WEIGHT)])
-    columns = np.ascontiguousarray(points.T)
-    corners = lifted[(start @ columns).argmax(axis=1)]
+    corners = lifted[(start @ points.T).argmax(axis=1)]
+    columns = points.T.take(np.arange(len(points) + -len(points) % LANES), axis=1, mode="clip")
+    shapes = (CORRAL + 2, len(columns)), (CORRAL, CORRAL), (1, CORRAL), (1, CORRAL)
+    work = *map(np.empty, shapes), *working_memory(CORRAL)
     amounts, run = None, 0
     misfits = [np.inf] * PATIENCE
     for step in range(steps):
@@ -40,65 +53,78 @@ def archetypes(
         misfits.append(float(weights @ distances) if step else np.inf)
         run = run + 1 if misfits[-1] < misfits[-2] else 0
         before, weighted = corners.copy(), amounts.T * weights
-        _move(columns, weighted @ amounts, weighted @ points, ahead, corners)
+        _move(columns, weighted @ amounts, weighted @ points, ahead, corners, *work)
         if step > PATIENCE and abs(misfits[-1] - misfits[-1 - PATIENCE]) <= settled * misfits[-1]:
             break
         ahead = corners + run / (run + 3) * (corners - before)
     return corners[:, :-1].copy(), float(weights @ fit_cone(corners, lifted, amounts)[1])
 
 
-@kernel(fastmath=REORDER)
-def _move(columns: Array, gram: Array, sums: Array, ahead: Array, corners: Array) -> None:
+@kernel(**NO_ALLOCATION)
+def _move(
+    columns: Array,
+    gram: Array,
+    sums: Array,
+    ahead: Array,
+    corners: Array,
+    vectors: Array,
+    inner: Array,
+    wanted: Array,
+    shares: Array,
+    active: Array,
+    lower: Array,
+    trial: Array,
+) -> None:
     """Move each corner to the point of the hull of `columns` (d, n) nearest its least squares.
 
     `ahead` are the corners for which `gram` and `sums` were taken; `corners` lie in the hull.
     This is Wolfe's minimum-norm point: with the target at the origin, it is found by non-negative
     least squares over a small set of points, which grows by the furthest one along the gradient.
+    The rows of `vectors` are that set, then the target and the gradient. n is whole lanes.
     """
     d, n = columns.shape
-    target, pull, reach = np.empty(d), np.empty(d), np.empty(n)
-    corral, inner = np.empty((CORRAL, d)), np.empty((CORRAL, CORRAL))
-    wanted, shares = np.empty((1, CORRAL)), np.empty((1, CORRAL))
+    target, pull = CORRAL, CORRAL + 1
     for j in range(len(gram)):
         if gram[j, j] <= 0:
             continue
         for k in range(d):
             total = sums[j, k]
             for other in range(len(gram)):
+                rolled()
                 total -= gram[j, other] * ahead[other, k]
-            target[k] = ahead[j, k] + total / gram[j, j]
+            vectors[target, k] = ahead[j, k] + total / gram[j, j]
         for size in range(CORRAL):
+            rolled()
             wanted[0, size] = shares[0, size] = 0.0
-            for other in range(CORRAL):
-                inner[size, other] = 0.0
         for size in range(CORRAL):
-            best = -1
-            if size > 0:
-                for i in range(n):
-                    reach[i] = 0.0
+            furthest, places = like(columns, -np.inf), like(columns, -1)
+            for first in range(0, n if size else 0, LANES):
+                reach = like(columns, 0)
                 for k in range(d):
-                    along = pull[k]
-                    for i in range(n):
-                        reach[i] += along * columns[k, i]
-                best = 0
-                for i in range(n):
-                    if reach[i] > reach[best]:
-                        best = i
+                    rolled()
+                    reach += spread(vectors, (pull, k)) * load(columns, (k, first))
+                places = where(reach > furthest, numbered(columns, first), places)
+                furthest = larger(reach, furthest)
+            best = np.intp(greatest(where(furthest == greatest(furthest), places, -1)))
             for k in range(d):
-                corral[size, k] = (columns[k, best] if best >= 0 else corners[j, k]) - target[k]
-            for other in range(size + 1):
-                total = 1.0
-                for k in range(d):
-                    total += corral[size, k] * corral[other, k]
+                rolled()
+                point = columns[k, best] if best >= 0 else corners[j, k]
+                vectors[size, k] = point - vectors[target, k]
+            for other in range(CORRAL):
+                total = 1.0 if other <= size else 0.0
+                for k in range(d if other <= size else 0):
+                    rolled()
+                    total += vectors[size, k] * vectors[other, k]
                 inner[size, other] = inner[other, size] = total
             wanted[0, size] = 1.0
-            solve_nonnegative(inner, wanted, shares)
-            whole = 0.0
-            for other in range(size + 1):
-                whole += shares[0, other]
+            lawson_hanson(inner, wanted, shares, active, lower, trial)
             for k in range(d):
-                pull[k] = 0.0
+                total = whole = 0.0
                 for other in range(size + 1):
-                    pull[k] -= shares[0, other] * corral[other, k] / whole
+                    rolled()
+                    total -= shares[0, other] * vectors[other, k]
+                    whole += shares[0, other]
+                vectors[pull, k] = total / whole
         for k in range(d):
-            corners[j, k] = ahead[j, k] = target[k] - pull[k]
+            rolled()
+            corners[j, k] = ahead[j, k] = vectors[target, k] - vectors[pull, k]
