@@ -48,6 +48,10 @@ class LineFormat(Message):
         return (self.samples, self.bands) if self.layout == "bip" else (self.bands, self.samples)
 
     @property
+    def line_bytes(self) -> int:
+        return self.samples * self.bands * np.dtype(self.dtype).itemsize
+
+    @property
     def good(self) -> NDArray[np.bool_]:
         return np.ones(self.bands, bool) if self.good_bands is None else self.good_bands
 

@@ -1,11 +1,9 @@
 """The latency budget, and the choice that it forces for each line."""
 
-import math
 from collections import deque
 from enum import Enum
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
 from swathmix.stream.messages import Start
@@ -33,7 +31,7 @@ class Budget(Settings):
         """How many of a stream's lines may wait for later; 0 if none is ever deferred."""
         if self.policy != "defer" or not header.paced or self.seconds(header) is None:
             return 0
-        line_bytes = math.prod(header.format.shape) * np.dtype(header.format.dtype).itemsize
+        line_bytes = header.format.line_bytes
         return int(min(self.backlog_lines, max(self.backlog_mb * 2**20 / line_bytes, 1)))
 
 

@@ -22,6 +22,7 @@ from swathmix.ops.messages import (
     Result,
 )
 from swathmix.ops.operators.backlog import Backlog
+from swathmix.ops.operators.look_ahead import LookAhead
 from swathmix.ops.operators.warmup import MOST_BYTES, WarmupBuffer
 from swathmix.ops.unmixing.bilinear_check import BilinearCheck
 from swathmix.ops.unmixing.solvers.registry import SOLVERS, check_solver
@@ -75,7 +76,6 @@ class Unmix(Operator[UnmixSettings]):
         self._earlier: deque[tuple[int, ModelUnmixer]] = deque(maxlen=MODELS_KEPT)  # until a line
         self._reach = 0  # one past the highest number so far
         self._pending: deque[Model] = deque()
-        self._held: Line | None = None  # waits, because its model may not have come yet
         self._models_sent_until: float = 0
         self._saved_model = self.context.scratch / "model"
 
@@ -100,6 +100,7 @@ class Unmix(Operator[UnmixSettings]):
         budget = self.context.budget
         most_bytes = max(budget.backlog_mb * 2**20 if budget.backlog(header) else 0, MOST_BYTES)
         self._warmup = WarmupBuffer(learned.format, header.paced, most_bytes)
+        self._ahead = LookAhead(learned.format.line_bytes)
         self._models_sent_until = (learned.find(ModelsSentUntil) or ModelsSentUntil(0)).line
         if model := self._load_model() or learned.find(Model):
             self._pending.append(replace(model, first_line=0))
@@ -121,14 +122,15 @@ class Unmix(Operator[UnmixSettings]):
     def accepts(self, port: str) -> bool:
         if port == "models" or self._paced:
             return True
-        return self._held is None and not (self._unmixer and self._warmup)
+        return not (self._ahead.is_full or (self._unmixer and self._warmup))
 
     def process(self, port: str, message: Any) -> None:
-        if isinstance(message, Line):
-            if self._paced or message.number < self._models_sent_until:
-                self._take(message)
-            else:
-                self._held = message
+        if isinstance(message, Line) and self._paced:
+            self._take(message)
+        elif isinstance(message, Line):
+            self._ahead.add(message)
+            if self._ahead.is_full and self._can_go_on:
+                self._take(self._ahead.lines.popleft())
         elif isinstance(message, Model):
             self._pending.append(message)
         elif isinstance(message, ModelsSentUntil):
@@ -145,9 +147,10 @@ class Unmix(Operator[UnmixSettings]):
     def tick(self) -> float:
         if self._paced:
             self._adopt(through=math.inf)
-        if self._held is not None and self._held.number < self._models_sent_until:
-            line, self._held = self._held, None
-            self._take(line)
+        elif self._can_go_on:
+            if self._ahead.is_due():
+                self._take(self._ahead.lines.popleft())
+            return 0.0
         if self._first_unmixer and self._warmup:  # one at a time, so that live lines go first
             self._catch_up(self._first_unmixer)
             return 0.0
@@ -158,8 +161,8 @@ class Unmix(Operator[UnmixSettings]):
         return max(due, 0.0)
 
     def finish(self, end: End) -> None:
-        if self._held is not None:
-            self._take(self._held)
+        while self._ahead.lines:
+            self._take(self._ahead.lines.popleft())
         self._adopt(through=math.inf)
         while self._warmup:
             if self._first_unmixer is None:
@@ -169,6 +172,11 @@ class Unmix(Operator[UnmixSettings]):
             self._unmix_late(self._backlog.lines.popleft())
         if advice := self._bilinear.advice():
             self.context.event("notice", advice)
+
+    @property
+    def _can_go_on(self) -> bool:
+        """Whether a line is waiting in an unpaced run, and no model for it can still come."""
+        return bool(self._ahead.lines) and self._ahead.lines[0].number < self._models_sent_until
 
     def _set_budget(self, header: Start, full_s: float, cheap_s: float) -> None:
         budget, solver = self.context.budget, self.settings.solver
@@ -261,6 +269,7 @@ class Unmix(Operator[UnmixSettings]):
         context.emit("results", result)
         if self._policy:
             self._policy.spent(choice, work_s, now)
+        self._ahead.spent(work_s)
         if line.number >= self._bilinear.next_line:
             self._bilinear.add(line.samples, line.number, unmixer.model)
         if unmixed.warning:

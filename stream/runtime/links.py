@@ -26,7 +26,6 @@ from swathmix.stream.transport.codec import MalformedError, decode, encode
 from swathmix.stream.transport.sockets import Transport, has_message, receive, send
 
 REPEAT_S = 0.5  # of anything that has had no answer
-TICKET = [b""]  # holds a message's place in the socket's queue when it stays in its thread
 BUNDLE_S = 0.005  # the longest that an unpaced run holds a message back, to fill a bundle
 
 
@@ -41,8 +40,9 @@ class Inlet:
         self.life = ""
         self.end: End | None = None
         self.gone = False
-        self.local = False  # the sender is in this thread and keeps `waiting`, which saves a poll
-        self.waiting: deque[list[Received]] = deque()  # what each ticket in the socket is for
+        self.local = False  # the sender is in this thread, and only replies use the socket
+        self.waiting: deque[list[Received]] = deque()  # from a local sender
+        self.is_full = False  # as in ZeroMQ, room comes back half a queue at a time
         self.resume_at = 0.0  # reading is paused until then
         self._asked = -math.inf
 
@@ -53,10 +53,18 @@ class Inlet:
     def has_more(self) -> bool:
         return bool(self.waiting) if self.local else has_message(self.socket)
 
+    def put(self, contents: list[Received]) -> bool:
+        """Take a message from a local sender, if there is room."""
+        if self.is_full:
+            return False
+        self.waiting.append(contents)
+        self.is_full = len(self.waiting) >= 2 * _half(self.link)
+        return True
+
     def read(self) -> list[Received]:
         """What comes next, if anything is waiting. Raises MalformedError."""
         if self.waiting:
-            self.socket.recv()
+            self.is_full = self.is_full and len(self.waiting) > _half(self.link)
             return self.waiting.popleft()
         frames = receive(self.socket)
         return [] if frames is None else unwrap(frames)
@@ -184,9 +192,7 @@ class Outlet:
     def _send(self, outgoing: OutgoingMessage | Bundle) -> bool:
         if self.peer is None:
             return send(self.socket, outgoing.frames())
-        if sent := send(self.socket, TICKET):
-            self.peer.waiting.append(outgoing.contents)
-        return sent
+        return self.peer.put(outgoing.contents)
 
 
 class Output:

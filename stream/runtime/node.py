@@ -179,6 +179,8 @@ class Node:
             if outlet.backlog or self.state is not RUNNING:
                 free = free and not outlet.backlog
                 writable = WRITABLE if outlet.backlog and outlet.open else 0
+                if writable and outlet.peer is not None:
+                    writable, wake = 0, wake if outlet.peer.is_full else 0.0
                 polled.append((outlet.socket, READABLE | writable))
         for inlet in self.inlets:
             if self._reader.takes(inlet, free):

@@ -83,7 +83,7 @@ class Sensor:
         except MalformedError as error:
             raise InputError(f"cannot describe this sensor: {error}") from None
         self._dtype = np.dtype(self._format.dtype)
-        self._line_bytes = self._format.samples * self._format.bands * self._dtype.itemsize
+        self._line_bytes = self._format.line_bytes
         through_a_pause = min(QUEUE_S * (line_rate_hz or 0), QUEUE_BYTES / self._line_bytes)
         self._queue = max(QUEUE_LINES, int(through_a_pause)) if queue is None else queue
         self._offset = None if first_line is None else 0  # of the camera's count from the wire's

@@ -92,11 +92,10 @@ def read_start(header: dict[str, Any], source: str) -> Start:
 
 def read_samples(frames: list[Any], line_format: LineFormat) -> Array:
     """A view of a line's one frame of little-endian samples."""
-    dtype = np.dtype(line_format.dtype)
-    size = line_format.samples * line_format.bands * dtype.itemsize
+    size = line_format.line_bytes
     if len(frames) != 1 or len(frames[0]) != size:
         raise MalformedError(f"a line must have one frame of {size} bytes after its header")
-    return np.ndarray(line_format.shape, dtype, frames[0])
+    return np.ndarray(line_format.shape, line_format.dtype, frames[0])
 
 
 def read_time(header: dict[str, Any]) -> float | None:
