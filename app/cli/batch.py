@@ -3,7 +3,6 @@
 import contextlib
 import inspect
 import json
-import os
 import signal
 import sys
 from collections import Counter
@@ -16,6 +15,7 @@ from typer import Argument
 from swathmix.cli import flags
 from swathmix.cli.flags import OUTPUT, flag
 from swathmix.cli.run import run
+from swathmix.core.cores import usable_cores
 
 if TYPE_CHECKING:
     from swathmix.ground.batch.task import TaskResult
@@ -75,7 +75,7 @@ def batch(
     folder = _folder(output, sources)
     names = naming.name_outputs(sources)
     tasks = [Task(s, folder / name, overwrite) for s, name in zip(sources, names, strict=True)]
-    workers = min(workers or (os.cpu_count() or 1) // CORES_PER_RUN or 1, len(tasks))
+    workers = min(workers or usable_cores() // CORES_PER_RUN or 1, len(tasks))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     found = {}
     try:

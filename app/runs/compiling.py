@@ -7,13 +7,13 @@ still compile whatever is not foreseen here, such as the kernels for a live sens
 import contextlib
 import logging
 import os
-import sys
 import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from swathmix.core.cores import usable_cores
 from swathmix.core.errors import InputError
 from swathmix.core.records import LineFormat
 from swathmix.ops.learning.finders.registry import DEFAULT_FINDER
@@ -70,8 +70,7 @@ def is_cached(job: Job) -> bool:
 
 def compile_jobs(jobs: Sequence[Job], stopped: Callable[[], bool] = lambda: False) -> None:
     """Fill the cache. Jobs differ in length, so there is one more process than cores."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    count, fork = min(len(jobs), cores + 1), can_fork()
+    count, fork = min(len(jobs), usable_cores() + 1), can_fork()
     with contextlib.ExitStack() as stack:
         helpers = []
         for share in range(count):

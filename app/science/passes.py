@@ -16,7 +16,7 @@ from swathmix.ops.learning.final_model import final_model_of
 from swathmix.ops.messages import Classes, Layer, LearnedState, Model, Result
 from swathmix.ops.operators.recorder.blocks import stored_model
 from swathmix.ops.unmixing.model_unmixer import UnmixSetup
-from swathmix.runs.final_maps import FinalUnmixer, LivePass, given_final_model, stretches
+from swathmix.runs.final_maps import FinalUnmixer, LivePass, given_final_model
 from swathmix.science.progress import Progress
 from swathmix.stream.graph import Graph
 from swathmix.stream.messages import End, Line, Start
@@ -135,9 +135,9 @@ class Passes:
         live = LivePass(self._line_models, self._columns, self._learned)
         unmixer = FinalUnmixer(setup, model, live)
         maps.add_model(model)
-        for numbers in stretches(len(self._cube)):
-            unmixed = unmixer.unmix(numbers, map(self._cube.stored, numbers))
-            for number, each in zip(numbers, unmixed, strict=True):
-                maps.add_line(number, each.layers, model.columns)
-            self._bar.show("Unmixing", numbers.stop)
+        with closing(unmixer.stretches(self._cube.stored)) as stretches:
+            for numbers, unmixed in stretches:
+                for number, each in zip(numbers, unmixed, strict=True):
+                    maps.add_line(number, each.layers, model.columns)
+                self._bar.show("Unmixing", numbers.stop)
         self._line_models = np.full(len(self._cube), model.number)

@@ -96,7 +96,17 @@ def poor_fit_notice(fit: dict[str, Any] | None, brightness: str, is_blind: bool)
 
 
 def _sampled(layer: Any, rows: slice, columns: slice) -> Array:
-    return np.array([layer[line][columns] for line in range(len(layer))[rows]], float)
+    """HDF5 is slow to skip lines and to interleave columns, so blocks are read and thinned here."""
+    step = rows.step
+    span = step * max(BLOCK_PIXELS // (layer.shape[1] * step), 1)
+    blocks = [slice(first, first + span - step + 1) for first in range(0, len(layer), span)]
+
+    def plane(*column: int) -> Array:
+        return np.vstack([layer[(b, slice(None), *column)][rows, columns].copy() for b in blocks])
+
+    if layer.ndim == 2:
+        return plane().astype(float)
+    return np.stack([plane(column) for column in range(layer.shape[2])], axis=2, dtype=float)
 
 
 class _Judge:

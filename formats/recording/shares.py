@@ -61,10 +61,13 @@ def mean_shares(maps: Any) -> list[float | None]:
     """Each column's mean over the pixels that have values. None if no pixel has."""
     sums, pixels = np.zeros(maps.shape[2]), 0
     for rows in _blocks(maps, maps.size // MOST_VALUES + 1):
-        values = _read(maps, rows)
-        known = np.isfinite(values)
-        sums += values.sum(axis=(0, 1), where=known, dtype=np.float64)
-        pixels += int(known.any(axis=2).sum())
+        has_values = np.zeros((len(range(len(maps))[rows]), maps.shape[1]), bool)
+        for column in range(len(sums)):
+            values = maps[rows, :, column]
+            known = np.isfinite(values)
+            has_values |= known
+            sums[column] += (values if known.all() else values[known]).sum(dtype=np.float64)
+        pixels += np.count_nonzero(has_values)
     return [round(float(total / pixels), 6) if pixels else None for total in sums]
 
 
