@@ -19,7 +19,7 @@ from swathmix.ops.unmixing.unmixer import LineUnmixer
 
 HOT_KERNELS: dict[str, Any] = {
     "projection": projection._project,
-    "affine map": affine.transform,
+    "affine map": affine._transform,
     "guessing faces": faces.guess_faces,
     "solving faces": faces.solve_faces,
     "active set": active_set._descend,

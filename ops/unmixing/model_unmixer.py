@@ -17,7 +17,7 @@ from swathmix.ops.kernels.projection import Projector
 from swathmix.ops.messages import Classes, Model
 from swathmix.ops.unmixing.brightness import usual_weight
 from swathmix.ops.unmixing.classes import ClassUncertainty, Grouping
-from swathmix.ops.unmixing.numerics.non_negative import minimiser
+from swathmix.ops.unmixing.numerics.non_negative import compile_minimisers
 from swathmix.ops.unmixing.quicklook import Quicklook
 from swathmix.ops.unmixing.recent_lines import RecentLines
 from swathmix.ops.unmixing.solvers.registry import SOLVERS
@@ -115,8 +115,7 @@ def compile_for_any_model(line_format: LineFormat, solver: str) -> None:
     for precise in False, True:
         Projector(np.zeros((1, line_format.bands)), line_format, precise=precise)
     if SOLVERS[solver].allows_dependent or not SOLVERS[solver].linear:  # these start from NNSTO
-        for inverse in np.eye(1), np.eye(0):
-            minimiser(np.eye(1), inverse, "one")
+        compile_minimisers()
 
 
 def compile_and_time(setup: UnmixSetup, model: Model | None, paced: bool) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from swathmix.core.arrays import Array
-from swathmix.ops.kernels.jit import kernel
+from swathmix.ops.kernels.jit import NO_ALLOCATION, kernel
 from swathmix.ops.kernels.lanes import LANES, like, load, rolled, spread, store
 
 Sum = Literal["one", "at most one"] | None  # a constraint on Σa
@@ -20,11 +20,16 @@ def least_squares_map(inverse: Array, sum_to_one: bool) -> tuple[Array, Array]:
     return inverse - offset[:, None] * total, offset
 
 
-@kernel()
 def transform(matrix: Array, offset: Array, table: Array) -> Array:
     """`matrix @ table[:k] + offset[:, None]`, for a matrix (n, k)."""
+    result = np.empty((len(matrix), table.shape[1]))
+    _transform(matrix, offset, table, result)
+    return result
+
+
+@kernel(**NO_ALLOCATION)
+def _transform(matrix: Array, offset: Array, table: Array, result: Array) -> None:
     n, k = matrix.shape
-    result = np.empty((n, table.shape[1]), np.float64)
     for first in range(0, table.shape[1], LANES):
         # Two rows at a time share their loads. An odd last row is done twice.
         for upper in range(0, n, 2):
@@ -37,4 +42,3 @@ def transform(matrix: Array, offset: Array, table: Array) -> Array:
                 v += c * spread(matrix, (lower, j))
             store(result, (upper, first), u)
             store(result, (lower, first), v)
-    return result

@@ -40,24 +40,29 @@ _TOLERANCE, _FEWEST, _PATIENCE, _COLUMN, _NOTES = range(5)
 # Changing all that is wrong at once is quick, but can cycle. After this many rounds without
 # progress a pixel changes only its first wrong abundance, which is Murty's rule and can't cycle.
 _TRIES = 3
-_ROUNDING = 1e-15  # of an abundance, relative to the largest
-_SUM_ERROR = 1e-12  # that is left uncorrected
-_OVERDUE = 100  # rounds an endmember, past which only rounding can be keeping a pixel
+ROUNDING = 1e-15  # of an abundance, relative to the largest
+SUM_ERROR = 1e-12  # that is left uncorrected
+OVERDUE = 100  # rounds an endmember, past which only rounding can be keeping a pixel
+
+
+def unconstrained(inverse: Array, sums_to: Sum) -> tuple[Array, Array, Array]:
+    """The matrix and offset that give the abundances without a ≥ 0, and their covariance."""
+    matrix, offset = least_squares_map(inverse, sums_to == "one")
+    if sums_to == "at most one":  # what is left of the sum is one more abundance
+        matrix, offset = np.vstack([matrix, -matrix.sum(axis=0)]), np.append(offset, 1)
+    scaled = matrix / inverse[0, 0]  # free of the data's units
+    return np.ascontiguousarray(matrix), offset, scaled @ scaled.T
 
 
 class Pivoting:
     """Minimises |c - R a| over a ≥ 0, given the inverse of R."""
 
     def __init__(self, inverse: Array, sums_to: Sum) -> None:
-        self._count, sum_to_one = len(inverse), sums_to is not None
-        matrix, offset = least_squares_map(inverse, sums_to == "one")
-        if sums_to == "at most one":  # what is left of the sum is one more abundance
-            matrix, offset = np.vstack([matrix, -matrix.sum(axis=0)]), np.append(offset, 1)
-        p, scaled = len(matrix), matrix / inverse[0, 0]  # free of the data's units
-        covariance = np.zeros((p + 1, p))
-        covariance[:p] = scaled @ scaled.T
-        steps = guessing_steps(covariance[:p])
-        self._model = np.ascontiguousarray(matrix), offset, covariance, *steps, sum_to_one
+        self._count = len(inverse)
+        matrix, offset, covariance = unconstrained(inverse, sums_to)
+        p, steps = len(matrix), guessing_steps(covariance)
+        with_spare_row = np.vstack([covariance, np.zeros(p)])
+        self._model = matrix, offset, with_spare_row, *steps, sums_to is not None
         self(np.empty((p, 0)))  # compile now, and not on the first line
 
     def __call__(self, table: Array) -> Array:
@@ -109,7 +114,7 @@ def _pivot(
                     rolled()
                     store(amounts, (j, first - LANES), pixels[j])
                 continue
-            pixels[notes + _TOLERANCE] = (least - size) * _ROUNDING
+            pixels[notes + _TOLERANCE] = (least - size) * ROUNDING
             pixels[notes + _FEWEST], pixels[notes + _PATIENCE] = p + 1, _TRIES
             pixels[notes + _COLUMN] = numbered(x, first - LANES)
             guess_faces(steps, shrink, pixels, guesses)
@@ -128,7 +133,7 @@ def _pivot(
             total += larger(smaller(x[j], x[j] * pixels[p + j]), 0)
         failed = bits(worst < pixels[notes + _TOLERANCE]) & live
         # Rounding moves the sum too, which shows in a pixel that is far off the simplex.
-        gain = where(abs(total - 1) > _SUM_ERROR, 1 / total, 1) if sum_to_one else like(x, 1)
+        gain = where(abs(total - 1) > SUM_ERROR, 1 / total, 1) if sum_to_one else like(x, 1)
         for j in range(p):
             rolled()
             u = larger(smaller(x[j], x[j] * pixels[p + j]), 0) * gain
@@ -167,5 +172,5 @@ def _requeue(p: int, pixels: Tile, x: Tile, lane: int, waiting: Tile, place: int
         fewest, patience = violations, _TRIES + 1
     waiting[2 * (notes + _FEWEST), place] = fewest
     waiting[2 * (notes + _PATIENCE), place] = patience - 1
-    waiting[2 * (notes + _TOLERANCE), place] = tolerance * (2 if patience < -_OVERDUE * p else 1)
+    waiting[2 * (notes + _TOLERANCE), place] = tolerance * (2 if patience < -OVERDUE * p else 1)
     waiting[2 * (notes + _COLUMN), place] = pixels[notes + _COLUMN, lane]
