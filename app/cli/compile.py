@@ -33,6 +33,7 @@ def compile(
     first, *others = solver or list(SOLVERS)
     steps = {
         "the learner and the first solver": [
+            Job("exemplars"),
             Job("learning"),
             Job("unmixing", types[0], first, paced=True),
             Job("scoring", types[0]),

@@ -38,7 +38,7 @@ class Job(NamedTuple):
 
 
 def jobs_of(plan: Plan, host: str) -> list[Job]:
-    jobs = [Job("learning")] if settings_of(plan, "endmembers", host) else []
+    jobs = [Job("exemplars"), Job("learning")] if settings_of(plan, "endmembers", host) else []
     if unmix := settings_of(plan, "unmix", host):
         sample_type, paced = USUAL_SAMPLE_TYPE, True
         if settings_of(plan, "replay", host):
@@ -70,6 +70,9 @@ def is_cached(job: Job) -> bool:
 
 def compile_jobs(jobs: Sequence[Job], stopped: Callable[[], bool] = lambda: False) -> None:
     """Fill the cache. Jobs differ in length, so there is one more process than cores."""
+    from swathmix.ops.kernels import jit
+
+    jit.load_compiler()  # once, for all the forks
     count, fork = min(len(jobs), usable_cores() + 1), can_fork()
     with contextlib.ExitStack() as stack:
         helpers = []
@@ -105,15 +108,25 @@ def _extras(job: Job, line_format: LineFormat) -> None:
     compression.prepare(line_format)
 
 
-def _learning(job: Job, line_format: LineFormat) -> None:
+def _exemplars(job: Job, line_format: LineFormat) -> None:
     from swathmix.ops.learning.exemplars.exemplar_set import ExemplarSet
-    from swathmix.ops.learning.learner import Learner
 
     ExemplarSet(line_format.samples, line_format.bands, 0.1, 64).prepare()
+
+
+def _learning(job: Job, line_format: LineFormat) -> None:
+    from swathmix.ops.learning.learner import Learner
+
     Learner(np.ones(line_format.bands, bool), None, job.name or DEFAULT_FINDER)
 
 
-PARTS = {"unmixing": _unmixing, "scoring": _scoring, "extras": _extras, "learning": _learning}
+PARTS = {
+    "unmixing": _unmixing,
+    "scoring": _scoring,
+    "extras": _extras,
+    "exemplars": _exemplars,
+    "learning": _learning,
+}
 
 
 def main() -> None:

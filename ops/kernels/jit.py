@@ -20,7 +20,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -73,6 +73,12 @@ class _Compiler(Compiler):  # type: ignore[misc]
             each.passes = [entry for entry in each.passes if entry[0].name() not in _SKIPPED_PASSES]
             each.finalize()
         return pipelines
+
+
+def load_compiler() -> None:
+    """Import now all that numba would import before its first compilation."""
+    cpu_target.target_context.refresh()
+    cpu_target.typing_context.refresh()
 
 
 class NotCachedError(Exception):
