@@ -151,6 +151,8 @@ class Unmix(Operator[UnmixSettings]):
             if self._ahead.is_due():
                 self._take(self._ahead.lines.popleft())
             return 0.0
+        elif self._ahead.lines:
+            self._ahead.note_wait(self.context.now())
         if self._first_unmixer and self._warmup:  # one at a time, so that live lines go first
             self._catch_up(self._first_unmixer)
             return 0.0
@@ -269,7 +271,7 @@ class Unmix(Operator[UnmixSettings]):
         context.emit("results", result)
         if self._policy:
             self._policy.spent(choice, work_s, now)
-        self._ahead.spent(work_s)
+        self._ahead.note_work(now, work_s)
         if line.number >= self._bilinear.next_line:
             self._bilinear.add(line.samples, line.number, unmixer.model)
         if unmixed.warning:
