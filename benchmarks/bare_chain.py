@@ -1,6 +1,8 @@
 """The limit for the pipeline: a sender, a relay and a receiver that move lines and do no work.
 
 The links are those of the pipeline: tcp on loopback from the sensor, then ipc. Nothing is copied.
+With `work`, the relay calls the pipeline's kernels and sends on their results. That is the most
+that the pipeline could do if its runtime, its learning and its recording all cost nothing.
 """
 
 import json
@@ -17,13 +19,16 @@ QUEUE = 32
 TIME = struct.Struct("d")
 
 
-def run_chain(path, line_bytes, lines, address, rate_hz=0):
-    """Send the lines of a raw file, looped. Return lines/s, and each line's latency in ms."""
+def run_chain(path, line_bytes, lines, address, rate_hz=0, work=()):
+    """Send the lines of a raw file, looped. Return lines/s, and each line's latency in ms.
+
+    `work` is the file's header and a library.
+    """
     with tempfile.TemporaryDirectory() as folder:
         inner = f"ipc://{folder}/relay"
         roles = (
             ("receive", inner, lines),
-            ("relay", address, inner),
+            ("relay", address, inner, *map(str, work)),
             ("send", address, str(path), line_bytes, lines, rate_hz),
         )
         processes = [
@@ -63,13 +68,43 @@ def send(address, path, line_bytes, lines, rate_hz):
     time.sleep(600)  # until killed: closing could lose the last lines
 
 
-def relay(address, inner):
+def relay(address, inner, *work):
+    change = _unmixing(*work) if work else lambda line: line
     near, far = _socket(zmq.PULL), _socket(zmq.PUSH)
     near.bind(address)
     far.connect(inner)
     while True:
         far.send(near.recv(), zmq.SNDMORE)
-        far.send(near.recv(copy=False), copy=False)
+        far.send(change(near.recv(copy=False)), copy=False)
+
+
+def _unmixing(header, library):
+    """From a line's bytes to those of its layers, as the pipeline's defaults make them."""
+    from swathmix.formats.library import read_library
+    from swathmix.ops.learning.scene.background import describe_background
+    from swathmix.ops.learning.scene.survey import survey_of
+    from swathmix.ops.messages import Model
+    from swathmix.ops.unmixing.brightness import usual_weight
+    from swathmix.ops.unmixing.model_unmixer import ModelUnmixer, UnmixSetup
+    from swathmix.ops.unmixing.quicklook import Quicklook
+    from swathmix.sim.playback import Playback, PlaybackSettings
+
+    np.empty(16 << 20, np.uint8)  # as the pipeline does, so that glibc keeps the lines' buffers
+    playback, known = Playback(PlaybackSettings(path=header)), read_library(library)
+    stored, spectra = playback.header.format, known.spectra
+    pixels, noise = stored.pixels(playback.line(0)) / stored.scale, np.full(stored.bands, 1e-4)
+    background = describe_background(pixels, survey_of(pixels, noise), stored.good)
+    columns = tuple(range(len(spectra)))
+    model = Model(0, 0, spectra, columns, known.names, noise, background, usual_weight(spectra))
+    setup = UnmixSetup(stored, "nnsto", "auto", anomaly=True, quicklook=Quicklook(stored, None))
+    unmixer = ModelUnmixer(setup, model)
+
+    def unmix(line):
+        layers = unmixer.unmix(np.ndarray(stored.shape, stored.dtype, line), 0).layers
+        return b"".join(layers.values())
+
+    unmix(playback.line(0))
+    return unmix
 
 
 def receive(inner, lines):

@@ -14,12 +14,13 @@ from swathmix.core.records import LineFormat
 from swathmix.ops.kernels import projection
 from swathmix.ops.kernels.tiles import TileType
 from swathmix.ops.unmixing import finish
-from swathmix.ops.unmixing.numerics import active_set, affine, faces, simplex
+from swathmix.ops.unmixing.numerics import active_set, affine, face_tables, faces, simplex
 from swathmix.ops.unmixing.unmixer import LineUnmixer
 
 HOT_KERNELS: dict[str, Any] = {
     "projection": projection._project,
     "affine map": affine._transform,
+    "face tables": face_tables._mend,
     "guessing faces": faces.guess_faces,
     "solving faces": faces.solve_faces,
     "active set": active_set._descend,

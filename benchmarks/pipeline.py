@@ -23,6 +23,8 @@ from swathmix.ground.scoring import match_endmembers
 PRELOADED_LINES = 400  # looped; more than the processor's cache holds
 MATERIALS = 8
 BLIND = ()
+WITH_KERNELS = "the chain with the kernels"
+RATE_TARGETS = {WITH_KERNELS: None, "given endmembers": 0.6, "blind": 0.45}
 LATENCY_RATES_HZ = (670, 227)  # the target is for the first; the second suits a slow machine
 
 
@@ -43,9 +45,10 @@ def through_pipeline(sample, flags, lines, rate_hz=None, prefix=()):
     return summary
 
 
-def through_chain(sample, lines, rate_hz=0):
+def through_chain(sample, lines, rate_hz=0, kernels=False):
     os.sync()
-    return run_chain(sample.raw, sample.stored[0].nbytes, lines, free_address(), rate_hz)
+    work = (sample.cube, sample.library) if kernels else ()
+    return run_chain(sample.raw, sample.stored[0].nbytes, lines, free_address(), rate_hz, work)
 
 
 def _scenes(folder):
@@ -77,8 +80,12 @@ def pipeline_rate(sample, flags, lines):
     return through_pipeline(sample, flags, lines)["lines_per_s"]
 
 
+def _chain_rate(sample, kernels, lines):
+    return through_chain(sample, lines, kernels=kernels)[0]
+
+
 def _rates_round(sample, lines):
-    runs = [lambda lines: through_chain(sample, lines)[0]]
+    runs = [partial(_chain_rate, sample, kernels) for kernels in (False, True)]
     runs += [partial(pipeline_rate, sample, flags) for flags in (sample.given, BLIND)]
     return [_rate_and_cost(run, lines) for run in runs]
 
@@ -87,14 +94,14 @@ def rates(folder, quick):
     rounds, lines = (1, 8000) if quick else (3, 20_000)
     for name, sample in _scenes(folder):
         found = [undisturbed(partial(_rates_round, sample, lines)) for _ in range(rounds)]
-        (bare, bare_us), given, blind = np.transpose(found, (1, 2, 0))
-        for how, (rate, us), target in ("given endmembers", given, 0.6), ("blind", blind, 0.45):
+        (bare, bare_us), *others = np.transpose(found, (1, 2, 0))
+        for (how, target), (rate, us) in zip(RATE_TARGETS.items(), others, strict=True):
             shares = rate / bare
             share, spread = np.median(shares), f"{shares.min():.0%} to {shares.max():.0%}"
             speeds = f"{np.median(rate):,.0f} of {np.median(bare):,.0f} lines/s"
             measured = f"{share:.1%} ({spread}; {speeds})"
             figure = f"Rate, {name}, {how}: share of the chain's"
-            yield figure, f"{target:.0%}", measured, share >= target
+            yield figure, f"{target:.0%}" if target else "", measured, target and share >= target
             times = f"{np.median(us):,.0f} and {np.median(bare_us):,.0f} us"
             yield "  processor time for a line, sensor included, and the chain's", "", times, None
         endmembers, active = read(sample.cube.with_name("out.h5"), "endmembers", "active")
@@ -129,15 +136,17 @@ def deadlines(folder, quick):
 
     def both():
         summary = through_pipeline(sample, ("--budget-ms", budget_ms), lines, rate_hz)
-        return summary, (through_chain(sample, lines, rate_hz)[1] <= budget_ms).mean()
+        chains = (through_chain(sample, lines, rate_hz, kernels)[1] for kernels in (False, True))
+        return summary, *((latencies <= budget_ms).mean() for latencies in chains)
 
-    summary, bare = undisturbed(both)
+    summary, bare, working = undisturbed(both)
     status, degraded = read(sample.cube.with_name("out.h5"), "lines/status", "lines/degraded")
     share = ((status == ON_TIME) & (degraded == 0)).mean()
     rest = ", ".join(f"{summary[key]} {key}" for key in ("warmup", "late", "dropped", "degraded"))
     name = f"Blind, 1000 x 224 at {rate_hz} lines/s, budget {budget_ms} ms: on time and undegraded"
     measured = f"{share:.2%} ({rest}; the chain {bare:.2%})"
     yield name, "chain - 0.3", measured, share >= bare - 0.003
+    yield f"  {WITH_KERNELS}", "", f"{working:.2%}", None
 
 
 def latency(folder, quick):
@@ -151,20 +160,22 @@ def _latency(sample, rate_hz, quick):
 
     def both():
         bare = np.percentile(through_chain(sample, lines, rate_hz)[1], [50, 99])
+        working = np.percentile(through_chain(sample, lines, rate_hz, kernels=True)[1], 99)
         # With a budget of one period, the slowest lines would be dropped and flatter the figure.
         summary = through_pipeline(sample, ("--budget-ms", 1000), lines, rate_hz)
         ours = [summary["latency_ms"][key] for key in ("p50", "p99")]
         if summary["dropped"] + summary["missing"] > lines / 100:
             ours[1] = np.inf  # a lost line never arrives
-        return *ours, *bare, ours[1] / bare[1]
+        return *ours, *bare, working / bare[1], ours[1] / bare[1]
 
     found = [undisturbed(both) for _ in range(1 if quick else 3)]
-    p50, p99, bare_p50, bare_p99, ratio = np.median(found, axis=0)
+    p50, p99, bare_p50, bare_p99, working, ratio = np.median(found, axis=0)
     name = f"Blind, 640 x 224 at {rate_hz} lines/s: p99 latency over the chain's"
     ratios = [each[-1] for each in found]
     spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
     yield name, "2", f"{ratio:.2f} ({spread}; {p99:.2f} and {bare_p99:.2f} ms)", ratio <= 2
     yield "  median latency, and the chain's", "", f"{p50:.2f} and {bare_p50:.2f} ms", None
+    yield f"  p99 of {WITH_KERNELS}, over the chain's", "", f"{working:.2f}", None
 
 
 def footprint(folder, quick):

@@ -67,7 +67,7 @@ def mean_shares(maps: Any) -> list[float | None]:
             known = np.isfinite(values)
             has_values |= known
             sums[column] += (values if known.all() else values[known]).sum(dtype=np.float64)
-        pixels += np.count_nonzero(has_values)
+        pixels += int(has_values.sum())
     return [round(float(total / pixels), 6) if pixels else None for total in sums]
 
 

@@ -8,6 +8,7 @@ from different models can't be compared.
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -94,7 +95,8 @@ def _score(
         store(scores, first, residual)
         counts += where(residual == residual, like(y, 1), 0)
 
-    valid, seen, wait = np.intp(summed(counts)), 0, 0
+    valid: Any = np.intp(summed(counts))
+    seen = wait = 0
     log_inside = log_outside = 0.0
     for i in range(n):  # geometric means, which a few wild pixels hardly move
         wait -= scores[i] == scores[i]

@@ -118,7 +118,7 @@ class ExemplarSet:
         some = slice(None, None, -(-len(spectra) // SUBSAMPLE))
         spectra, counts = spectra[some], counts[some]
         self._constant = USUAL_WEIGHT * rms_length(spectra, counts)
-        used = spectra.any(axis=0)
+        used = np.asarray(spectra.any(axis=0))
         variance = self._variance[used] if self._variance[used].all() else np.ones(used.sum())
         dimensions = min(DIMENSIONS - 1, len(variance))
         rows = self._subspace(in_bands(spectra, used), counts, variance, dimensions)

@@ -8,6 +8,7 @@ from benchmarks import solver_references as reference
 from benchmarks.mixtures import built_in, draw, mix
 from benchmarks.papers.solvers import EXACT_PEERS
 from swathmix.core.records import LineFormat
+from swathmix.ops.unmixing.numerics.face_tables import WIDTHS
 from swathmix.ops.unmixing.numerics.non_negative import MOST_PIVOTED
 from swathmix.ops.unmixing.unmixer import LineUnmixer, Unmixer
 
@@ -58,7 +59,7 @@ def test_exact_solvers_on_pixels_of_any_kind(solver, count, spare, seed):
 
 
 @pytest.mark.parametrize(("brightness", "sums_to"), [("fixed", "one"), ("free", None)])
-@pytest.mark.parametrize("count", [MOST_PIVOTED, 70])
+@pytest.mark.parametrize("count", [WIDTHS[-1], MOST_PIVOTED, 70])
 def test_where_block_pivoting_stalls(count, brightness, sums_to):
     """Many smooth spectra, and pixels far from their simplex."""
     random = np.random.default_rng(0)
@@ -69,7 +70,28 @@ def test_where_block_pivoting_stalls(count, brightness, sums_to):
     assert_near(result, expected / expected.sum(axis=1, keepdims=True), 1e-7)
 
 
-@pytest.mark.parametrize("count", [3, 12, 30])
+def test_a_few_endmembers_on_which_changing_all_wrong_abundances_goes_in_a_circle():
+    def goes_in_a_circle(spectra, pixel):
+        gram, products = spectra @ spectra.T, spectra @ pixel
+        free, tried = np.ones(len(gram), bool), set()
+        while free.tobytes() not in tried:
+            tried.add(free.tobytes())
+            amounts = np.zeros(len(gram))
+            amounts[free] = np.linalg.solve(gram[np.ix_(free, free)], products[free])
+            if not (wrong := np.where(free, amounts, gram @ amounts - products) < 0).any():
+                return False
+            free = free ^ wrong
+        return True
+
+    random = np.random.default_rng(0)
+    spectra = random.normal(size=(8, 8)) * np.geomspace(1, 0.01, 8)
+    pixels = random.normal(size=(1000, 8)) @ spectra
+    pixels = np.array([pixel for pixel in pixels if goes_in_a_circle(spectra, pixel)])
+    assert len(pixels)
+    assert_near(Unmixer(spectra, "nnls")(pixels), EXACT_PEERS["nnls"](spectra, pixels), 1e-7)
+
+
+@pytest.mark.parametrize("count", [3, 8, 12, 30])
 def test_pixels_exactly_on_vertices_and_edges(count):
     corners = np.eye(count)
     truth = np.vstack([corners, (corners + np.roll(corners, 1, axis=0)) / 2])
