@@ -98,9 +98,11 @@ class Learner:
         if not may_fit:
             self._schedule.wait(0)
             return None
-        model = self._fit()
+        columns, model = len(self._catalogue.columns), self._fit()
+        # Marginal materials come and go from fit to fit, and must not keep the fits frequent.
         # A fixed count gains no column by a change, but needs the fits that follow one.
-        self._schedule.done(bool(model.events) or (changed and bool(self._count)))
+        has_grown = len(self._catalogue.columns) > columns
+        self._schedule.done(has_grown or (changed and bool(model.events or self._count)))
         if changed:
             self._schedule.wait(0)
         return model
@@ -211,7 +213,7 @@ class Learner:
             events=tuple(events),
         )
         # The background costs more than the fit, and changes little from one batch to the next.
-        is_fresh = lines - self._described_at < min(3 * self._described_at, SHORT_LINES)
+        is_fresh = lines - self._described_at < min(self._described_at / 2, SHORT_LINES)
         if last and last.background and is_fresh and (usable == self._usable).all():
             background, dimension = last.background, last.subspace_dimension
         elif scene is not None:
