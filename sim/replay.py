@@ -14,7 +14,7 @@ from swathmix.stream.operator import Source
 from swathmix.stream.receipts import SOURCE_OUTPUTS, Receipts, SavedPosition
 
 LEAD_IN_S = 0.02
-REWIND_LINES = 1024  # after a crash: more than the queues hold; the recorder ignores repeats
+REWIND_LINES = 1024  # after a crash: more than are on their way; the recorder ignores repeats
 
 
 class ReplaySettings(PlaybackSettings, NavigationSettings):
