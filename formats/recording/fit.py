@@ -99,7 +99,7 @@ def _sampled(layer: Any, rows: slice, columns: slice) -> Array:
     """HDF5 is slow to skip lines and to interleave columns, so blocks are read and thinned here."""
     step = rows.step
     span = step * max(BLOCK_PIXELS // (layer.shape[1] * step), 1)
-    blocks = [slice(first, first + span - step + 1) for first in range(0, len(layer), span)]
+    blocks = [slice(first, first + span - step + 1) for first in range(0, len(layer) or 1, span)]
 
     def plane(*column: int) -> Array:
         return np.vstack([layer[(b, slice(None), *column)][rows, columns].copy() for b in blocks])
